@@ -3,7 +3,7 @@
 import random
 import typing
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 from daemons.contract.config import Interface, RouterConfig
@@ -140,6 +140,11 @@ class Node(ABC):
         self, remote: Address, port: int, handler: StreamHandler, interface: Interface | None = None
     ) -> Stream:
         """Open a TCP connection to a neighbour on `interface`, or from the router's address by its route."""
+
+    def write_all(self, streams: Sequence[Stream], kind: str, data: bytes) -> None:
+        """Write one message on each of these streams, in order. A flood simulates faster this way."""
+        for stream in streams:
+            stream.write(kind, data)
 
     @abstractmethod
     def entry(self, source: Address, group: Address) -> Entry | None: ...

@@ -1,5 +1,6 @@
 """The configured BGP neighbours: who dials, what waits for a session, and when an idle one closes."""
 
+import itertools
 import typing
 from collections.abc import Iterator
 
@@ -44,7 +45,7 @@ class Neighbour:
         """What this router adds to the path of a probe from this neighbour."""
         self.session: Connection | None = None
         self.stream: Stream | None = None
-        """The established session's, kept here to make a flood's loop short."""
+        """The established session's."""
         self._opening: list[Connection] = []
         self._queue: list[tuple[str, bytes]] = []
         self._failures = 0
@@ -107,6 +108,7 @@ class Neighbour:
             self.session.close("replaced", bgp.COLLISION)
         self._opening.remove(connection)
         self.session, self.stream, self._failures = connection, connection.stream, 0
+        self.owner.on_streams_changed()
         node = self.owner.node
         node.record("neighbour_up", neighbour=dotted(self.address), asn=self.asn)
         queue, self._queue = self._queue, []
@@ -122,6 +124,7 @@ class Neighbour:
         lost = connection is self.session
         if lost:
             self.session = self.stream = None
+            self.owner.on_streams_changed()
             self.owner.node.record("neighbour_down", neighbour=dotted(self.address), reason=reason)
         else:
             self._opening.remove(connection)
@@ -172,6 +175,9 @@ class Neighbours:
         }
         self._all = [neighbour for neighbours in self._on.values() for neighbour in neighbours]
         self._by_address = {neighbour.address: neighbour for neighbour in self._all}
+        self._starts = [0, *itertools.accumulate(map(len, self._on.values()))]
+        """Where each interface's neighbours begin in `_all`."""
+        self._streams: list[Stream] | None = None
         self._flooded = False
         self._idle_check = node.timer(self._close_idle)
 
@@ -194,16 +200,26 @@ class Neighbours:
 
     def flood(self, probe: bytes, but: Interface | None) -> None:
         self._flooded = True
-        sent = 0
-        for neighbour in self._all:
-            if neighbour.interface is not but:
-                if stream := neighbour.stream:
-                    stream.write(PROBE_KIND, probe)
-                    sent += 1
-                else:
-                    neighbour.send_bytes(PROBE_KIND, probe)
-        if sent:
-            events.record_probes(self.node, probe, sent)
+        if self._streams is None:
+            self._streams = [each.stream for each in self._all if each.stream]
+        if len(self._streams) == len(self._all):  # so a hub need not visit its neighbours one by one
+            streams = self._streams.copy()
+            if but:
+                del streams[self._starts[but.index] : self._starts[but.index + 1]]
+        else:
+            streams = []
+            for neighbour in self._all:
+                if neighbour.interface is not but:
+                    if neighbour.stream:
+                        streams.append(neighbour.stream)
+                    else:
+                        neighbour.send_bytes(PROBE_KIND, probe)
+        if streams:
+            self.node.write_all(streams, PROBE_KIND, probe)
+            events.record_probes(self.node, probe, len(streams))
+
+    def on_streams_changed(self) -> None:
+        self._streams = None
 
     def on_interface(self, interface: Interface) -> None:
         for neighbour in self._on[interface]:

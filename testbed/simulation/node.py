@@ -1,8 +1,8 @@
 """A daemon in the simulator."""
 
 import traceback
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, cast
 
 from daemons.contract import (
     Address,
@@ -131,6 +131,10 @@ class SimNode(BaseNode):
         stream = SimStream(self, local, remote, handler, interface)
         stream.dial(port)
         return stream
+
+    def write_all(self, streams: Sequence[Stream], kind: str, data: bytes) -> None:
+        if not SimStream.write_at_once(self, cast("Sequence[SimStream]", streams), kind, data):
+            super().write_all(streams, kind, data)
 
     def _call_at(self, time: float, callback: Callable[[float], None]) -> None:
         if time <= self.clock.now:

@@ -2,12 +2,13 @@
 
 import struct
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 from daemons.contract import Address, Interface, Stream, StreamHandler
 from daemons.runtime.node import TCP_OVERHEAD
 from daemons.wire import IPPROTO_TCP, IpPacket, transport_checksum
+from testbed.simulation.clock import Clock
 from testbed.simulation.links import PLAIN_DELAY, SimPort
 from testbed.simulation.router import SimRouter
 
@@ -66,18 +67,28 @@ class SimStream(Stream):
             return
         node = self._node
         if self._direct and self._backlog is None and not (node.down and self._interface in node.down):
-            journal, clock = node.journal, node.clock
-            if journal.trace_messages:
-                node.count_sent(kind, len(data) + TCP_OVERHEAD, 1, self._interface, self.remote)
-            else:  # `count`, without the two calls
-                totals = journal.messages[kind]
-                totals[0] += 1
-                totals[1] += len(data) + TCP_OVERHEAD
-            batch = clock.batch or clock.open_batch(clock.now + PLAIN_DELAY, self._deliver)
-            batch += self._peer, data
+            node.count_sent(kind, len(data) + TCP_OVERHEAD, 1, self._interface, self.remote)
+            self._hand_over(node.clock, [self._peer], data)
         else:
             node.count_on_stream(kind, data, self._interface, self.remote)
             self._send((_PUSH | _ACK, data, self._peer._on_pieces))
+
+    @classmethod
+    def write_at_once(cls, node: "SimNode", streams: Sequence["SimStream"], kind: str, data: bytes) -> bool:
+        """What `write` would do on each. False, with nothing done, if one needs treating by itself."""
+        if node.down or node.journal.trace_messages:
+            return False
+        peers = [each._peer for each in streams if each._open and each._direct and each._backlog is None]
+        if len(peers) < len(streams):
+            return False
+        if peers:
+            node.count(kind, len(data) + TCP_OVERHEAD, len(peers))
+            cls._hand_over(node.clock, peers, data)
+        return True
+
+    @classmethod
+    def _hand_over(cls, clock: Clock, peers: list["SimStream"], data: bytes) -> None:
+        (clock.batch or clock.open_batch(clock.now + PLAIN_DELAY, cls._deliver)).append((peers, data))
 
     def close(self) -> None:
         if self._handler and self._peer is not self:
@@ -120,23 +131,22 @@ class SimStream(Stream):
             self._node.guard(self._handler.on_open, self)
 
     @staticmethod
-    def _deliver(batch: list[Any]) -> None:
-        """Streams and their data, in turn."""
-        items = iter(batch)
-        for stream, data in zip(items, items, strict=True):
-            if handler := stream._handler:
-                try:
-                    handler.on_data(data)
-                except Exception as error:
-                    stream._node.note_failure(error)
-                    stream._abort()
+    def _deliver(batch: list[tuple[list["SimStream"], bytes]]) -> None:
+        for streams, data in batch:
+            for stream in streams:
+                if handler := stream._handler:
+                    try:
+                        handler.on_data(data)
+                    except Exception as error:
+                        stream._node.note_failure(error)
+                        stream._abort()
 
     def _on_pieces(self, data: bytes) -> None:
         """Off the plain path, reads split anywhere, as they may on a real socket."""
         cut = self._node.random.randrange(len(data) + 1)
         for piece in (data[:cut], data[cut:]):
             if piece:
-                self._deliver([self, piece])
+                self._deliver([([self], piece)])
 
     def _abort(self) -> None:
         if handler := self._handler:
