@@ -1,5 +1,6 @@
 """Pieces that every codec shares: addresses, the Internet checksum, a safe reader, IPv4 and UDP."""
 
+import functools
 import socket
 import struct
 from typing import Any, NamedTuple
@@ -33,6 +34,7 @@ def address(text: str) -> Address:
         raise ValueError(f"{text!r} is not an IPv4 address") from None
 
 
+@functools.lru_cache(1024)
 def dotted(value: Address) -> str:
     return socket.inet_ntoa(value.to_bytes(4))
 
@@ -51,7 +53,7 @@ def is_link_local_group(value: Address) -> bool:
 
 
 def is_routed_group(value: Address) -> bool:
-    return is_multicast(value) and not is_link_local_group(value)
+    return 0xE0000100 <= value <= 0xEFFFFFFF
 
 
 def multicast_mac(group: Address) -> bytes:
@@ -84,10 +86,11 @@ class Reader:
         return len(self._data) - self._offset
 
     def take(self, size: int) -> bytes:
-        if not 0 <= size <= self.remaining:
-            raise MalformedPacket(f"{size} bytes wanted at offset {self._offset}, {self.remaining} left")
-        self._offset += size
-        return self._data[self._offset - size : self._offset]
+        start, end = self._offset, self._offset + size
+        if not start <= end <= len(self._data):
+            raise MalformedPacket(f"{size} bytes wanted at offset {start}, {self.remaining} left")
+        self._offset = end
+        return self._data[start:end]
 
     def unpack(self, layout: str) -> tuple[Any, ...]:
         return struct.unpack(layout, self.take(struct.calcsize(layout)))

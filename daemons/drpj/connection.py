@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from daemons.contract import MalformedPacket, Stream
 from daemons.drpj import bgp, messages
-from daemons.drpj.messages import PROBE_HEADERS
+from daemons.drpj.messages import probe_fields
 
 if TYPE_CHECKING:
     from daemons.drpj.neighbours import Neighbour
@@ -59,9 +59,9 @@ class Connection:
 
     def on_data(self, data: bytes) -> None:
         self._silence = 0
-        if self._aligned and data[:19] == PROBE_HEADERS.get(len(data)):  # nearly every read is one probe
+        if self._aligned and (fields := probe_fields(data)):  # nearly every read is one probe
             self.used = True
-            self._search.on_probe(self._neighbour, data)
+            self._search.on_probe(self._neighbour, data, fields)
             return
         try:
             whole, self._unread = bgp.split(self._unread + data)
@@ -111,8 +111,8 @@ class Connection:
             self._deliver(data)
 
     def _deliver(self, data: bytes) -> None:
-        if data[: bgp.HEADER_SIZE] == PROBE_HEADERS.get(len(data)):
-            self._search.on_probe(self._neighbour, data)
+        if fields := probe_fields(data):
+            self._search.on_probe(self._neighbour, data, fields)
             return
         try:
             message = messages.decode(data)

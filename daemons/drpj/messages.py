@@ -1,5 +1,6 @@
 """The search's messages. All but the Reply travel on BGP sessions; docs/protocols/drpj.md draws them."""
 
+import functools
 import struct
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple, Self
@@ -63,6 +64,13 @@ PROBE_HEADERS = {
     for size in (PATH_OFFSET + HOP_SIZE * hops for hops in range(1, MAX_PATH + 1))
 }
 """By the size of the message, for every size that a probe can have."""
+
+
+@functools.lru_cache(4)
+def probe_fields(data: bytes) -> tuple[int, ...] | None:
+    """PROBE_FIELDS, if the bytes are one whole probe. Simulated neighbours read the same bytes in turn."""
+    whole = data[:HEADER_SIZE] == PROBE_HEADERS.get(len(data))
+    return PROBE_FIELDS.unpack_from(data, HEADER_SIZE) if whole else None
 
 
 def extend_probe(probe: bytes, ttl: int, metric: int, hop: bytes) -> bytes:
@@ -245,9 +253,10 @@ def _check(session: Session) -> Session:
 
 
 def _path(reader: Reader, least: int = 1) -> tuple[Hop, ...]:
-    if reader.remaining % HOP_SIZE or not least <= reader.remaining // HOP_SIZE <= MAX_PATH:
-        raise MalformedPacket(f"a path of {reader.remaining} bytes")
-    return tuple(map(Hop._make, struct.iter_unpack("!II", reader.take(reader.remaining))))
+    size = reader.remaining
+    if size % HOP_SIZE or not least <= size // HOP_SIZE <= MAX_PATH:
+        raise MalformedPacket(f"a path of {size} bytes")
+    return tuple(map(Hop._make, struct.iter_unpack("!II", reader.take(size))))
 
 
 def _pack_path(path: tuple[Hop, ...]) -> bytes:

@@ -18,7 +18,6 @@ REPLIES = Channel(IPPROTO_UDP, messages.REPLY_PORT)
 MAX_REMEMBERED = 8192
 """Searches in each of two generations."""
 _MAX_DISTANCES = 1024
-_unpack = PROBE_FIELDS.unpack_from
 
 
 class Trails:
@@ -96,8 +95,8 @@ class Search:
         self._distances.clear()
         self._last_source = -1
 
-    def on_probe(self, neighbour: Neighbour, probe: bytes) -> None:
-        source, joiner, group, _, ttl, metric, flags = _unpack(probe, HEADER_SIZE)
+    def on_probe(self, neighbour: Neighbour, probe: bytes, fields: tuple[int, ...] = ()) -> None:
+        source, joiner, group, _, ttl, metric, flags = fields or PROBE_FIELDS.unpack_from(probe, HEADER_SIZE)
         if source != self._last_source:
             self._last_source, self._last_distance = source, self.distance(source)
         if (distance := self._last_distance) is None:
