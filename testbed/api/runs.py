@@ -18,6 +18,7 @@ from testbed.scenario.driver import Driver
 from testbed.scenario.output import RunFolder
 from testbed.scenario.recording import Recording
 from testbed.scenario.result import Result
+from testbed.simulation.clock import seldom_collecting
 
 Folder = str | os.PathLike[str]
 
@@ -111,7 +112,10 @@ def record(
 ) -> Recording:
     """Play the scenario, and keep all that was observed."""
     progress(f"starting {plan.topology.size_in_words()}")
-    with contextlib.closing(open_driver(plan, sim, folder, trace_messages, stretch)) as driver:
+    with (
+        seldom_collecting() if sim else contextlib.nullcontext(),
+        contextlib.closing(open_driver(plan, sim, folder, trace_messages, stretch)) as driver,
+    ):
         controller = Controller(driver, progress)
         controller.converge()
         controller.play()

@@ -17,6 +17,7 @@ from daemons.wire import address
 from testbed.api.runs import open_driver, prepare
 from testbed.lab.importers import import_topology
 from testbed.scenario.controller import Controller
+from testbed.simulation.clock import seldom_collecting
 from tests.support.data import DATA
 
 GROUP = address("232.1.1.1")
@@ -26,6 +27,7 @@ QUIET = dict.fromkeys(["bgp_hold_time", "branch_refresh", "igmp_query_interval"]
 SECONDS_BETWEEN_JOINS = 5
 
 
+@seldom_collecting()  # as in any simulated run
 def run(protocol, options):
     topology = import_topology(options.topology)
     joiners = random.Random(1).sample(sorted(topology.routers), options.hosts)
