@@ -33,7 +33,7 @@ def run(request: Request, runner: Runner) -> Findings:
     if not _SHORTEST_SPAN <= span <= _LONGEST_SPAN:
         raise InputError(f"--span is {span:g}s; give from 60s to 720h")
     topology = given or generate("internet", 0, routers=_QUICK_ASES if quick else _PAPERS_ASES)
-    seeds = len(request.seed_range(3, quick=1 if brief else 3))
+    seeds = len(request.seed_range(5, quick=1 if brief else 3))
     jobs = list(design.jobs(topology, tests, seeds, warm_up, span))
     runs = [
         {"search": search, "seed": job.arguments["seed"], **row}
