@@ -43,6 +43,10 @@ def netmask(length: int) -> int:
     return 0xFFFFFFFF ^ (0xFFFFFFFF >> length)
 
 
+def same_prefix(one: Address, other: Address, length: int) -> bool:
+    return (one ^ other) >> (32 - length) == 0
+
+
 def is_multicast(value: Address) -> bool:
     return value >> 28 == 0xE
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeVar
 
 from daemons.contract.timers import TimerSettings
-from daemons.wire import Address, netmask
+from daemons.wire import Address, netmask, same_prefix
 
 T = TypeVar("T")
 
@@ -41,7 +41,7 @@ class Interface:
         return self.address & netmask(self.prefix_length)
 
     def on_subnet(self, other: Address) -> bool:
-        return (other ^ self.address) >> (32 - self.prefix_length) == 0
+        return same_prefix(other, self.address, self.prefix_length)
 
 
 @dataclass(frozen=True, slots=True)

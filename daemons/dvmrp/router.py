@@ -12,7 +12,7 @@ from daemons.dvmrp.neighbours import CHANNEL, Neighbour, Neighbours, send
 from daemons.dvmrp.reports import Reporter
 from daemons.dvmrp.routes import Prefix, RouteTable, SourceRoute
 from daemons.dvmrp.settings import DvmrpOptions, DvmrpTimers
-from daemons.wire import is_multicast, is_routed_group
+from daemons.wire import is_multicast, is_routed_group, same_prefix
 
 _QUIET_FLASH_INTERVALS = 4
 
@@ -141,7 +141,7 @@ class Dvmrp(Protocol):
     def _flows_covering(self, source: Address, group: Address) -> list[Flow]:
         """Found by prefix and not by route, since the route may be held down just now."""
         flows = self._flows.get(group, {}).items()
-        return [flow for (network, length), flow in flows if (source ^ network) >> (32 - length) == 0]
+        return [flow for (network, length), flow in flows if same_prefix(source, network, length)]
 
     def _flow(self, source: Address, group: Address) -> Flow | None:
         route = self.routes.lookup(source)

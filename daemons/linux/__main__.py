@@ -17,6 +17,7 @@ from daemons.linux.devices import LOOPBACK_IFINDEX, Kernel
 from daemons.linux.loop import Loop
 from daemons.linux.node import LinuxNode
 from daemons.runtime.journal import Journal
+from daemons.wire import same_prefix
 
 
 def _arguments() -> argparse.Namespace:
@@ -78,7 +79,7 @@ def _configure(arguments: argparse.Namespace) -> RouterConfig:
     interfaces = []
     for index, name in enumerate(dict.fromkeys(arguments.interfaces or usable)):
         local, length = usable[name]
-        near = tuple(peer for peer in peers if (peer.address ^ local) >> (32 - length) == 0)
+        near = tuple(peer for peer in peers if same_prefix(peer.address, local, length))
         interfaces.append(Interface(index, name, local, length, peers=near))
     loopbacks = [
         local for ifindex, local, _ in addresses if ifindex == LOOPBACK_IFINDEX and local >> 24 != 127

@@ -9,6 +9,7 @@ from daemons.contract import Address, Channel, Interface, MalformedPacket
 from daemons.linux.devices import Device
 from daemons.linux.loop import Loop
 from daemons.linux.netlink import enlarge_buffer
+from daemons.linux.packet_options import ALL_MULTICAST, widen_reception
 from daemons.wire import (
     ETHERTYPE_IP,
     IPPROTO_IGMP,
@@ -22,7 +23,6 @@ from daemons.wire import (
 
 _IP_ROUTER_ALERT, _IP_PKTINFO, _IP_MTU_DISCOVER, _IP_TRANSPARENT = 5, 8, 10, 19
 _SO_ATTACH_FILTER = 26
-_SOL_PACKET, _PACKET_ADD_MEMBERSHIP, _ALL_MULTICAST = 263, 1, 2
 _NETWORK_CONTROL = 0xC0
 _MAX_PACKET = 65_535
 _BUFFER_SIZE = 2 << 20
@@ -79,8 +79,7 @@ class ControlSockets:
         _attach_filter(self._link, _LINK_LOCAL_OR_IGMP)
         enlarge_buffer(self._link, _BUFFER_SIZE)
         for device in devices.values():
-            request = struct.pack("iHH8x", device.ifindex, _ALL_MULTICAST, 0)
-            self._link.setsockopt(_SOL_PACKET, _PACKET_ADD_MEMBERSHIP, request)
+            widen_reception(self._link, device.ifindex, ALL_MULTICAST)
         loop.add_reader(self._link, self._read_link)
 
     def close(self) -> None:

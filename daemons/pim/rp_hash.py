@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from daemons.pim.messages import RpSet
-from daemons.wire import Address, netmask
+from daemons.wire import Address, netmask, same_prefix
 
 DEFAULT_HASH_MASK_LENGTH = 30
 _MULTIPLIER, _INCREMENT = 1103515245, 12345
@@ -21,7 +21,7 @@ def rp_for_group(
     ranked = [
         (each.groups.length, -rp.priority, hash_value(group, hash_mask_length, rp.address), rp.address)
         for each in rp_sets
-        if not (group ^ each.groups.group) & netmask(each.groups.length)
+        if same_prefix(group, each.groups.group, each.groups.length)
         for rp in each.rps
     ]
     return max(ranked)[-1] if ranked else None

@@ -7,7 +7,7 @@ from typing import Literal
 from daemons.contract import CENTRE, Address, RouterAddress, address, timer_field
 from daemons.pim.messages import FOREVER, GroupRange
 from daemons.pim.rp_hash import DEFAULT_HASH_MASK_LENGTH
-from daemons.wire import is_multicast, netmask
+from daemons.wire import is_multicast, netmask, same_prefix
 
 ALL_GROUPS = "224.0.0.0/4"
 MAX_RANGES = 100
@@ -32,7 +32,7 @@ def parse_ranges(option: str, texts: tuple[str, ...]) -> tuple[GroupRange, ...]:
 
 
 def covers(groups: GroupRange, group: Address) -> bool:
-    return not (group ^ groups.group) & netmask(groups.length)
+    return same_prefix(group, groups.group, groups.length)
 
 
 def holdtime(seconds: float) -> int:

@@ -1,17 +1,16 @@
 """Writes each segment's frames to a pcap file."""
 
 import socket
-import struct
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from daemons.linux.loop import Loop
 from daemons.linux.netlink import enlarge_buffer
+from daemons.linux.packet_options import PROMISCUOUS, widen_reception
 from testbed.emulation import namespaces
 from testbed.emulation.packets import ALL_FRAMES, dropped_frames, receive_stamped, stamp_arrivals
 from testbed.scenario.pcap import PcapWriter
 
-_SOL_PACKET, _PACKET_ADD_MEMBERSHIP, _PROMISCUOUS = 263, 1, 1
 _MAX_FRAME = 65_600
 _READ_INTERVAL = 0.02
 _MAX_READS = 20_000
@@ -28,8 +27,7 @@ class Captures:
             with namespaces.inside(network):
                 sock = socket.socket(socket.AF_PACKET, socket.SOCK_RAW | socket.SOCK_NONBLOCK, 0)
                 # A bridge shows only its own frames otherwise.
-                request = struct.pack("iHH8x", socket.if_nametoindex(interface), _PROMISCUOUS, 0)
-            sock.setsockopt(_SOL_PACKET, _PACKET_ADD_MEMBERSHIP, request)
+                widen_reception(sock, socket.if_nametoindex(interface), PROMISCUOUS)
             stamp_arrivals(sock)
             enlarge_buffer(sock, 16 << 20)
             sock.bind((interface, ALL_FRAMES))

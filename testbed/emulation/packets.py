@@ -5,9 +5,11 @@ import struct
 import time
 from typing import Any
 
+from daemons.linux.packet_options import SOL_PACKET
+
 ALL_FRAMES = 0x0003
 _SO_TIMESTAMPNS = 35
-_SOL_PACKET, _PACKET_STATISTICS = 263, 6
+_PACKET_STATISTICS = 6
 _TIMESPEC = struct.Struct("ll")
 _STAMP_SPACE = socket.CMSG_SPACE(_TIMESPEC.size)
 
@@ -30,4 +32,4 @@ def receive_stamped(sock: socket.socket, size: int) -> tuple[bytes, int, Any] | 
 
 def dropped_frames(sock: socket.socket) -> int:
     """Frames that a packet socket had no room for, since the last call."""
-    return int(struct.unpack("II", sock.getsockopt(_SOL_PACKET, _PACKET_STATISTICS, 8))[1])
+    return int(struct.unpack("II", sock.getsockopt(SOL_PACKET, _PACKET_STATISTICS, 8))[1])

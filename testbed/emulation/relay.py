@@ -13,6 +13,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from daemons.linux.netlink import enlarge_buffer
+from daemons.linux.packet_options import SOL_PACKET
 from testbed.emulation import syscalls
 from testbed.emulation.packets import ALL_FRAMES, dropped_frames, receive_stamped, stamp_arrivals
 from testbed.lab.shaping import Shaper
@@ -23,7 +24,7 @@ LATE = 0.001
 _LATE_SHARE_WARNED = 0.05
 _WAKE_EARLY = 0.00015
 """Waking takes a varying tenth of a millisecond, so the last part of a wait is spent polling."""
-_SOL_PACKET, _IGNORE_OUTGOING = 263, 23
+_IGNORE_OUTGOING = 23
 _MAX_FRAME = 2048
 _READS_PER_TURN = 8
 _MAX_QUEUED = 500_000
@@ -66,7 +67,7 @@ class Relay:
         self._socket = socket.socket(
             socket.AF_PACKET, socket.SOCK_RAW | socket.SOCK_NONBLOCK, socket.htons(ALL_FRAMES)
         )
-        self._socket.setsockopt(_SOL_PACKET, _IGNORE_OUTGOING, 1)
+        self._socket.setsockopt(SOL_PACKET, _IGNORE_OUTGOING, 1)
         stamp_arrivals(self._socket)
         enlarge_buffer(self._socket, 32 << 20)
         enlarge_buffer(self._socket, 4 << 20, sending=True)

@@ -12,7 +12,7 @@ from daemons.contract import Address, Interface, Peer, RouterAddress, RouterConf
 from daemons.contract.options import DomainName, OptionError, Resolver, parse_options
 from daemons.contract.registry import load_protocol
 from daemons.igmp.router import IgmpOptions
-from daemons.wire import netmask
+from daemons.wire import same_prefix
 from testbed.errors import InputError, suggest
 from testbed.lab.model import Lab
 from testbed.lab.topology import Egress
@@ -164,7 +164,7 @@ class Plan:
 
     def _free(self, pool: Prefix, length: int) -> Iterator[Address]:
         for network in range(*pool, 1 << (32 - length)):
-            if not any((network ^ fixed) & netmask(min(length, size)) == 0 for fixed, size in self._fixed):
+            if not any(same_prefix(network, fixed, min(length, size)) for fixed, size in self._fixed):
                 yield network
         raise InputError(
             f"{self.lab.name}: the subnets given leave no addresses for the rest; use smaller ones"
