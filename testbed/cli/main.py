@@ -60,6 +60,11 @@ def _options(
     pass
 
 
+def _refuse_in_json(message: str) -> None:
+    if "--json" in itertools.takewhile(lambda word: word != "--", sys.argv):
+        print_json({"ok": False, "error": message})
+
+
 def main() -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # end as on Ctrl-C, with captures flushed
     for stream in (sys.stdout, sys.stderr):
@@ -69,9 +74,13 @@ def main() -> None:
         app(prog_name="mcastlab")
     except McastlabError as error:
         print(f"mcastlab: {error}", file=sys.stderr)
-        if "--json" in itertools.takewhile(lambda word: word != "--", sys.argv):
-            print_json({"ok": False, "error": str(error)})
+        _refuse_in_json(str(error))
         sys.exit(error.exit_status)
+    except SystemExit as ending:
+        # typer prints a usage error itself, and exits while it handles that.
+        if describe := getattr(ending.__context__, "format_message", None):
+            _refuse_in_json(describe())
+        raise
     except KeyboardInterrupt:
         sys.exit(_INTERRUPTED)
     except BrokenPipeError:

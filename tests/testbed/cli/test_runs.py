@@ -72,6 +72,20 @@ def test_bad_input_is_status_2_and_one_line(arguments):
     assert json.loads(done.stdout) == {"ok": False, "error": message.removeprefix("mcastlab: ")}
 
 
+@pytest.mark.parametrize(
+    ("arguments", "named"),
+    [
+        (["run"], "LAB"),
+        (["run", "demo", "--seed", "x"], "--seed"),
+        (["experiment", "gst", "--qick"], "--qick"),
+    ],
+)
+def test_a_wrong_command_line_is_json_too(arguments, named):
+    done = cli(*arguments, "--json", status=2)
+    document = json.loads(done.stdout)
+    assert document["ok"] is False and named in document["error"] and document["error"] in done.stderr
+
+
 def test_a_folder_with_files_needs_force_which_spares_the_users_own(tmp_path):
     (tmp_path / "notes.txt").write_text("mine")
     with pytest.raises(mcastlab.InputError, match="--force"):
