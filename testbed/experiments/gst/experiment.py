@@ -6,11 +6,13 @@ from typing import Any, NamedTuple
 from testbed.errors import InputError
 from testbed.experiments.estimates import mean, saving
 from testbed.experiments.findings import Findings, Row, Section, bars, column, curve, select
+from testbed.experiments.gst import cores
 from testbed.experiments.gst.measure import build_trees, indicator_quality
 from testbed.experiments.jobs import Job
 from testbed.experiments.request import Request
 from testbed.experiments.runner import Runner
 from testbed.lab.generators import generate
+from testbed.lab.topology import Topology
 from testbed.report.plot import Plot
 
 _ITERATIONS_PLOTTED = 10
@@ -68,8 +70,12 @@ def run(request: Request, runner: Runner) -> Findings:
                 else "CBT"
             )
             jobs[size, seed, each] = Job(f"{name}, {size} routers, seed {seed}", build_trees, arguments)
+    members = min(_PAPERS_MEMBERS, _group_sizes(sizes[-1])[-1])
+    moved = list(cores.jobs(_cost_variants(given, sizes[-1], seeds), members, sequences))
+    outcomes = runner.run([*jobs.values(), *(job for _, job in moved)])
+    by_core = [{**setting, **row} for (setting, _), (row,) in zip(moved, outcomes[len(jobs) :], strict=True)]
     quality, runs = [], []
-    for (size, seed, guidance), outcome in zip(jobs, runner.run(list(jobs.values())), strict=True):
+    for (size, seed, guidance), outcome in zip(jobs, outcomes[: len(jobs)], strict=True):
         if guidance:
             runs += [{"routers": size, "seed": seed, **guidance._asdict(), **row} for row in outcome]
         else:
@@ -78,7 +84,8 @@ def run(request: Request, runner: Runner) -> Findings:
     networks = request.topology_name or f"a Tiers-like domain of {' and of '.join(map(str, sizes))} routers"
     method = [
         f"Each seed (of {len(seeds)}) simulates {networks}, with {sequences} joining sequences.",
-        "Every member is a source. The router with the most links is the core and the GIN.",
+        "Every member is a source. The router with the most links is the core and the GIN,"
+        " except in the last table.",
     ]
     largest = select(runs, routers=sizes[-1])
     sections = [
@@ -86,8 +93,19 @@ def run(request: Request, runner: Runner) -> Findings:
         _quality(quality, sizes),
         _by_set_size(runs, sizes, grid),
         _by_members(largest),
+        cores.section(by_core),
     ]
     return Findings("gst", "Guided shared trees against CBT", method, sections, runs)
+
+
+def _cost_variants(given: Topology | None, routers: int, seeds: range) -> dict[tuple[str, int], Topology]:
+    if given:
+        return {("as given", seed): given for seed in seeds}
+    return {
+        (name, seed): generate("tiers", seed, routers=routers, cost=cost)
+        for name, cost in (("random", "1..10"), ("like delays", "delay"))
+        for seed in seeds
+    }
 
 
 def _group_sizes(routers: int) -> list[int]:

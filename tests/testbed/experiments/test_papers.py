@@ -9,6 +9,7 @@ import pytest
 import mcastlab
 from testbed.experiments import gmnf
 from testbed.experiments.findings import column, select
+from testbed.experiments.gst import cores
 from testbed.experiments.gst.measure import build_trees
 from testbed.lab.generators import generate
 from tests.support.processes import cli
@@ -98,6 +99,17 @@ def test_gst(tmp_path):
     (cost,) = select(tables["members"], measure="cost", members=10)
     assert cost["ODT"] < cost["CBT"]
     assert column(tables["set_sizes"], "candidates") == [1, 5]
+    settings = [(row["link costs"], row["core"]) for row in tables["cores"]]
+    assert settings == [
+        (costs, core) for costs in ("random", "like delays") for core in ("central", "outermost")
+    ]
+    assert len(set(column(tables["cores"], "ODT cost saved %"))) == 4
+    assert min(column(tables["cores"], "ODT cost saved %")) > 0
+
+
+def test_the_central_and_the_outermost_core_of_a_line():
+    found = cores.places(generate("line", routers=5))
+    assert found["central"] == "r3" and found["outermost"] in ("r1", "r5")
 
 
 def test_shared_trees_are_measured_as_by_hand():
