@@ -10,6 +10,7 @@ import argparse
 import gc
 import random
 import time
+from pathlib import Path
 
 import networkx as nx
 
@@ -71,6 +72,10 @@ def main():
     parser.add_argument("--deviation", type=int, default=0)
     parser.add_argument("--protocols", default="drpj,dsj,flooding-ttl")
     options = parser.parse_args()
+    if not Path(options.topology).is_file():
+        parser.error(
+            f"{options.topology} is missing; docs/experiments.md says where to get the paper's graph"
+        )
     peer = links_a_second(options)
     print(f"networkx: {peer:,.0f} link ends a second")
     for protocol in options.protocols.split(","):
