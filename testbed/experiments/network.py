@@ -15,6 +15,8 @@ from testbed.simulation.driver import Simulation
 
 NEVER = "10000h"
 """For periodic timers. No link or daemon fails in an experiment, so nothing needs keeping alive."""
+_HORIZON = 5000 * 3600.0
+"""Well short of NEVER. Without it, each join would leave its IGMP timer queued for good."""
 _SIZE, _TTL = 128, 255
 _TO_ARRIVE = 0.5
 
@@ -36,6 +38,7 @@ class Network(Simulation):
     ) -> None:
         hosts = {host_of(router): router for router in lab["topology"].routers}
         super().__init__(prepare({**lab, "hosts": hosts}, protocol, options, seed), trace_messages=False)
+        self.clock.horizon = _HORIZON
         controller = Controller(self)
         controller.converge()
         self._require_none(controller.recording.failures)

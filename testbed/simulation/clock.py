@@ -3,6 +3,7 @@
 import contextlib
 import gc
 import heapq
+import math
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -21,12 +22,14 @@ def seldom_collecting() -> Iterator[None]:
 
 
 class Clock:
-    __slots__ = ("_due", "_times", "batch", "now")
+    __slots__ = ("_due", "_times", "batch", "horizon", "now")
 
     def __init__(self) -> None:
         self.now = 0.0
         self.batch: list[Any] | None = None
         """The argument of the event that `open_batch` added, until another is added or time moves."""
+        self.horizon = math.inf
+        """A daemon's timer of this many seconds or more never fires, so need not keep its owner in memory."""
         self._times: list[float] = []
         # A flood puts many events at one instant, so the heap holds each instant once.
         self._due: dict[float, list[tuple[Callable[[Any], object], Any]]] = {}

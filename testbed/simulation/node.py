@@ -142,7 +142,8 @@ class SimNode(BaseNode):
             self._instant = self.clock.now
             if self._timers_at_once > _MAX_TIMERS_AT_ONCE:
                 raise RuntimeError("a timer keeps starting without a delay, so simulated time cannot move")
-        self.clock.at(time, self._wake, (callback, time))
+        if time - self.clock.now < self.clock.horizon:
+            self.clock.at(time, self._wake, (callback, time))
 
     def _wake(self, timer: tuple[Callable[[float], None], float]) -> None:
         self.run(*timer)

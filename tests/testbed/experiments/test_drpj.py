@@ -4,9 +4,11 @@ import random
 import pytest
 
 import mcastlab
+from daemons.wire import address
 from testbed.experiments.drpj import design, paper
-from testbed.experiments.drpj.measure import Case, count_probes
+from testbed.experiments.drpj.measure import _QUIET, Case, _read, count_probes
 from testbed.experiments.drpj.receivers import occupied
+from testbed.experiments.network import Network, host_of
 from testbed.lab.generators import generate
 from testbed.lab.importers import import_topology
 from tests.support.data import data_file
@@ -42,6 +44,21 @@ def test_counts_are_those_of_the_same_joins_played_as_a_lab(monkeypatch):
     joins = [each for each in mcastlab.run(lab, protocol="flooding-ttl", sim=True).joins if each.time_s > 15]
     assert row["joins"] == row["joined"] == sum(each.joiner != "r40" for each in joins) == 37
     assert row["probes"] == sum(each.probes for each in joins) > 38
+
+
+def test_a_member_that_has_left_leaves_no_timer_behind():
+    network = Network({"topology": generate("line", routers=4), "timers": _QUIET}, "drpj", {}, seed=1)
+
+    def timers_after(visits):
+        for number in range(visits):
+            network.join(number, host_of("r4"), address("232.1.1.1"), network.plan.addresses[host_of("r1")])
+            network.wait(10)
+            network.leave(number)
+            network.wait(10)
+        return len(network.clock._times)
+
+    assert timers_after(1) == timers_after(20)
+    assert _read(network)["joined"] == 21
 
 
 def test_the_runs_cover_every_count_in_the_paper_once():
