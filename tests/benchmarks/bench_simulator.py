@@ -7,9 +7,12 @@ The peer is networkx's breadth-first search over the same graph, which only look
 """
 
 import argparse
+import functools
 import gc
 import random
+import statistics
 import time
+import timeit
 from pathlib import Path
 
 import networkx as nx
@@ -56,10 +59,9 @@ def run(protocol, options):
 
 def links_a_second(options):
     graph = nx.Graph(segment.members for segment in import_topology(options.topology).segments)
-    began = time.process_time()
-    for _ in range(50):
-        nx.single_source_shortest_path_length(graph, options.sender)
-    return 50 * 2 * graph.number_of_edges() / (time.process_time() - began)
+    search = functools.partial(nx.single_source_shortest_path_length, graph, options.sender)
+    times = timeit.repeat(search, timer=time.thread_time, number=1, repeat=1000)
+    return 2 * graph.number_of_edges() / statistics.median(times)
 
 
 def main():
