@@ -6,16 +6,12 @@ import networkx as nx
 
 from testbed.experiments.estimates import saving
 from testbed.experiments.findings import Row, Section, bars, column
-from testbed.experiments.gst.measure import build_trees
+from testbed.experiments.gst.guidance import CBT, GST, ODT
 from testbed.experiments.jobs import Job
 from testbed.lab.topology import Topology
 from testbed.report.plot import Plot
 
-_TREES: dict[str, tuple[str, dict[str, object]]] = {
-    "CBT": ("cbt", {}),
-    "GST": ("gst", {"candidates": 5, "li_iterations": 3}),
-    "ODT": ("gst", {"candidates": "all", "li_iterations": 0}),
-}
+_TREES = {"CBT": CBT, "GST": GST, "ODT": ODT}
 _MEASURES = {"delay": "delay_ms", "cost": "cost"}
 
 
@@ -30,19 +26,15 @@ def jobs(
     domains: Mapping[tuple[str, int], Topology], members: int, sequences: int
 ) -> Iterator[tuple[Row, Job]]:
     """Each with its setting. The domains are keyed by their kind of costs and their seed."""
+    previous = None
     for (costs, seed), topology in domains.items():
-        for place, core in places(topology).items():
-            for tree, (protocol, options) in _TREES.items():
-                arguments = {
-                    "topology": topology,
-                    "protocol": protocol,
-                    "options": options | {"core": core},
-                    "sizes": [members],
-                    "sequences": sequences,
-                    "seed": seed,
-                }
+        if topology is not previous:  # a given one serves every seed, and a large one is slow to rank
+            previous, cores = topology, places(topology)
+        for place, core in cores.items():
+            for tree, guidance in _TREES.items():
                 label = f"{tree}, {place} core, costs {costs}, seed {seed}"
-                yield {"link costs": costs, "core": place, "tree": tree}, Job(label, build_trees, arguments)
+                job = guidance.job(label, topology, [members], sequences, seed, core=core)
+                yield {"link costs": costs, "core": place, "tree": tree}, job
 
 
 def section(runs: Sequence[Row]) -> Section:

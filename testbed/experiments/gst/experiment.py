@@ -1,13 +1,14 @@
 """The paper's Figures 3, 4 and 5."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 from testbed.errors import InputError
 from testbed.experiments.estimates import mean, saving
 from testbed.experiments.findings import Findings, Row, Section, bars, column, curve, select
 from testbed.experiments.gst import cores
-from testbed.experiments.gst.measure import build_trees, indicator_quality
+from testbed.experiments.gst.guidance import CBT, GST, ODT, Guidance
+from testbed.experiments.gst.measure import indicator_quality
 from testbed.experiments.jobs import Job
 from testbed.experiments.request import Request
 from testbed.experiments.runner import Runner
@@ -21,21 +22,7 @@ _MEMBERS = 2, 5, 10, 15, 20, 25, 30
 _PAPERS_ROUTERS, _PAPERS_MEMBERS = 150, 20
 _PAPER = {("delay_ms", "GST, 3 iterations"): 23, ("cost", "GST, 3 iterations"): 26}
 _MEASURES = {"delay_ms": "mean delay, ms", "routers_on_tree": "routers on the tree", "cost": "cost"}
-
-
-class Guidance(NamedTuple):
-    """None for both is CBT."""
-
-    candidates: int | str | None
-    iterations: int | None
-
-
-_TREES = {
-    "CBT": Guidance(None, None),
-    "GST, 0 iterations": Guidance(5, 0),
-    "GST, 3 iterations": Guidance(5, 3),
-    "ODT": Guidance("all", 0),
-}
+_TREES = {"CBT": CBT, "GST, 0 iterations": Guidance(5, 0), "GST, 3 iterations": GST, "ODT": ODT}
 
 
 def run(request: Request, runner: Runner) -> Findings:
@@ -55,21 +42,15 @@ def run(request: Request, runner: Runner) -> Findings:
         arguments = {"topology": topology, "iterations": _ITERATIONS_PLOTTED}
         jobs[size, seed, None] = Job(f"indicators, {size} routers, seed {seed}", indicator_quality, arguments)
         for each in (*_TREES.values(), *grid):
-            options = {"candidates": each.candidates, "li_iterations": each.iterations}
-            arguments = {
-                "topology": topology,
-                "protocol": "gst" if each.candidates else "cbt",
-                "options": options if each.candidates else {},
-                "sizes": _group_sizes(size) if each in _TREES.values() else _group_sizes(size)[-1:],
-                "sequences": sequences,
-                "seed": seed,
-            }
+            counts = _group_sizes(size) if each in _TREES.values() else _group_sizes(size)[-1:]
             name = (
                 f"GST, {each.candidates} candidates, {each.iterations} iterations"
                 if each.candidates
                 else "CBT"
             )
-            jobs[size, seed, each] = Job(f"{name}, {size} routers, seed {seed}", build_trees, arguments)
+            jobs[size, seed, each] = each.job(
+                f"{name}, {size} routers, seed {seed}", topology, counts, sequences, seed
+            )
     members = min(_PAPERS_MEMBERS, _group_sizes(sizes[-1])[-1])
     moved = list(cores.jobs(_cost_variants(given, sizes[-1], seeds), members, sequences))
     outcomes = runner.run([*jobs.values(), *(job for _, job in moved)])
