@@ -32,7 +32,7 @@ class Listener(typing.Protocol):
 class Neighbour:
     __slots__ = (
         "_failures", "_opening", "_queue", "_retry", "_route_metric", "address", "asn", "hop", "interface",
-        "on_lan", "owner", "permanent", "session", "stream",
+        "on_lan", "owner", "permanent", "session",
     )  # fmt: skip
 
     def __init__(self, owner: "Neighbours", interface: Interface, peer: Peer, on_demand: bool) -> None:
@@ -44,13 +44,15 @@ class Neighbour:
         self.hop = Hop(owner.node.config.asn, interface.address).encode()
         """What this router adds to the path of a probe from this neighbour."""
         self.session: Connection | None = None
-        self.stream: Stream | None = None
-        """The established session's."""
         self._opening: list[Connection] = []
         self._queue: list[tuple[str, bytes]] = []
         self._failures = 0
         self._retry: Timer | None = None
         self._route_metric: int | None = None
+
+    @property
+    def stream(self) -> Stream | None:
+        return self.session.stream if self.session else None
 
     @property
     def settled(self) -> bool:
@@ -107,13 +109,13 @@ class Neighbour:
         if self.session:  # the neighbour has lost the old one without our hearing of it
             self.session.close("replaced", bgp.COLLISION)
         self._opening.remove(connection)
-        self.session, self.stream, self._failures = connection, connection.stream, 0
+        self.session, self._failures = connection, 0
         self.owner.on_streams_changed()
         node = self.owner.node
         node.record("neighbour_up", neighbour=dotted(self.address), asn=self.asn)
         queue, self._queue = self._queue, []
         for kind, data in queue:
-            self.stream.write(kind, data)
+            connection.stream.write(kind, data)
             if kind == PROBE_KIND:
                 events.record_probes(node, data, 1)
         self._route_metric = None
@@ -123,7 +125,7 @@ class Neighbour:
     def on_closed(self, connection: Connection, reason: str) -> None:
         lost = connection is self.session
         if lost:
-            self.session = self.stream = None
+            self.session = None
             self.owner.on_streams_changed()
             self.owner.node.record("neighbour_down", neighbour=dotted(self.address), reason=reason)
         else:
@@ -201,7 +203,7 @@ class Neighbours:
     def flood(self, probe: bytes, but: Interface | None) -> None:
         self._flooded = True
         if self._streams is None:
-            self._streams = [each.stream for each in self._all if each.stream]
+            self._streams = [each.session.stream for each in self._all if each.session]
         if len(self._streams) == len(self._all):  # so a hub need not visit its neighbours one by one
             streams = self._streams.copy()
             if but:
@@ -210,8 +212,8 @@ class Neighbours:
             streams = []
             for neighbour in self._all:
                 if neighbour.interface is not but:
-                    if neighbour.stream:
-                        streams.append(neighbour.stream)
+                    if stream := neighbour.stream:
+                        streams.append(stream)
                     else:
                         neighbour.send_bytes(PROBE_KIND, probe)
         if streams:
