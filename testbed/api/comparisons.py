@@ -17,7 +17,7 @@ from testbed.lab.protocols import display_name
 from testbed.scenario.controller import Progress, quiet
 from testbed.scenario.output import claim_folder, write_whole
 from testbed.scenario.recording import Recording
-from testbed.scenario.result import TUNNELLED_KINDS, Result
+from testbed.scenario.result import TUNNELLED_KINDS, Result, is_routing_control
 
 
 @dataclass
@@ -40,10 +40,7 @@ class Comparison:
 
 
 def summarise(result: Result) -> dict[str, Any]:
-    """The control figures leave out IGMP, which is the same under every protocol, and tunnelled data."""
-    routing = [
-        kind for kind in result.messages if not kind.startswith("igmp.") and kind not in TUNNELLED_KINDS
-    ]
+    routing = [kind for kind in result.messages if is_routing_control(kind)]
     return {
         "protocol": result.protocol,
         "ok": result.ok,

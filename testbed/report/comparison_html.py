@@ -11,7 +11,7 @@ from testbed.report.playback import end_of
 from testbed.report.player import player_html
 from testbed.report.run_html import problems, records_table, subtitle
 from testbed.scenario.recording import Recording
-from testbed.scenario.result import TUNNELLED_KINDS, Result
+from testbed.scenario.result import Result, is_routing_control
 
 
 def comparison_page(
@@ -50,5 +50,4 @@ def comparison_page(
 
 def _routing_messages(recording: Recording, end: float) -> Counter[int]:
     counts = tracks.message_counts(recording, end)
-    routing = (kind for kind in counts if not kind.startswith("igmp.") and kind not in TUNNELLED_KINDS)
-    return sum((counts[kind] for kind in routing), Counter())
+    return sum((bins for kind, bins in counts.items() if is_routing_control(kind)), Counter())

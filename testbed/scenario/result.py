@@ -13,6 +13,11 @@ TUNNELLED_KINDS = ("pim.register", "cbt.encapsulated")
 _MAX_RESULT_SIZE = 256 * 2**20
 
 
+def is_routing_control(kind: str) -> bool:
+    """Neither IGMP, which is the same under every protocol, nor tunnelled data."""
+    return not kind.startswith("igmp.") and kind not in TUNNELLED_KINDS
+
+
 class Record(BaseModel):
     # Fields that a later release or a protocol adds are kept.
     model_config = ConfigDict(extra="allow", defer_build=True)
